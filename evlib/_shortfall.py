@@ -4,7 +4,7 @@ import numpy as np
 
 from evlib._inputs import Array
 from evlib._kernels.newton import optimum, to_schedule
-from evlib._qp import from_entries, solve_qp
+from evlib._qp import diagonal, from_entries, solve_qp
 from evlib.baselines import equal_rate
 from evlib.fleet import Fleet, cells
 
@@ -65,19 +65,18 @@ def _fair_cuts(
     # changes no answer, since the cuts have one sum, but it makes the solver's much sharper.
     n, weight = len(need), need / unit
     powers, cuts = np.arange(size), size + np.arange(n)
-    ceilings, floors = n + len(room), n + len(room) + size  # the first rows of these bounds
-    entries = [
-        (np.ones(size), vehicle, powers),  # a vehicle's powers and its cut add up to `forced`
-        (weight, np.arange(n), cuts),
-        (np.ones(size), n + slot, powers),  # a slot's powers fit its room
-        (np.ones(size), ceilings + powers, powers),
-        (-np.ones(size + n), floors + np.arange(size + n), np.arange(size + n)),
-    ]
-    bounds = np.concatenate([room, limit, np.zeros(size + n)]) / unit
+    # A vehicle's powers and its cut add up to `forced`, and a slot's powers fit its room.
+    entries = [(np.ones(size), vehicle, powers), (weight, np.arange(n), cuts)]
+    by_vehicle = from_entries(entries, (n, size + n))
+    by_slot = from_entries([(np.ones(size), slot, powers)], (len(room), size + n))
     cost = np.append(np.zeros(size), weight)
-    rows = from_entries(entries, (n + len(bounds), size + n))
-    curvature = from_entries([(2 * weight, cuts, cuts)], (size + n, size + n))
-    found, _ = solve_qp(curvature, cost, rows, forced / unit, bounds)
+    found = solve_qp(
+        diagonal(2 * cost),
+        cost,
+        bounds=(np.zeros(size + n), np.append(limit / unit, np.full(n, np.inf))),
+        equations=(by_vehicle, forced / unit),
+        limits=(by_slot, np.full(len(room), -np.inf), room / unit),
+    ).x
     power = np.clip(unit * found[:size], 0, limit)
     load = np.bincount(slot, power, len(room))
     to_fit = np.divide(room, load, out=np.ones(len(room)), where=load > room)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import evlib
-from evlib._qp import solve_qp
+from evlib._qp import Solution, solve_qp
 from evlib.games import wind
 from evlib.games.wind import Appliance
 
@@ -88,8 +88,8 @@ def test_the_regret_is_still_a_bound_when_the_solver_is_wrong(seed, monkeypatch)
     gain = wind.certify(game, start).max_regret
 
     def wrong(*problem, **options):
-        unknowns, multipliers = solve_qp(*problem, **options)
-        return 0 * unknowns, multipliers * rng.uniform(0.9, 1.1, len(multipliers))
+        found = solve_qp(*problem, **options)
+        return Solution(0 * found.x, *(m * rng.uniform(0.9, 1.1, len(m)) for m in found[1:]))
 
     monkeypatch.setattr("evlib.games.wind._programme.solve_qp", wrong)
     assert wind.certify(game, start).max_regret >= gain - 1e-6

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from evlib._inputs import Array
 from evlib._kernels.greedy import Vehicles
 from evlib._kernels.water import steady_load
-from evlib._qp import solve_qp
+from evlib._qp import diagonal, from_entries, solve_qp
 from evlib.baselines import equal_rate, mean_rate_kw
 from evlib.fleet import Fleet, overlap
 from evlib.games.home_charging._model import Game
@@ -55,9 +54,8 @@ def best_price(game: Game) -> Pricing:
         floor = -np.divide(above, headroom[free], out=np.ones_like(above), where=limited)
         # Likewise the floor of -1 limits their rise, which matters when the cap is far off.
         np.divide(whole, headroom[free], out=ceiling, where=whole < ceiling * headroom[free])
-        balances = sparse.block_diag(windows, "csr")
         markup[free], least_loss = _minimise_loss(
-            game, flat_total, headroom[free], slot, floor, ceiling, balances
+            game, flat_total, headroom[free], slot, floor, ceiling, windows
         )
     flat_revenue = game.mean_price * float(fleet.energy_kwh.sum())
     return Pricing(game.mean_price * (1 + markup), flat_revenue - fleet.slot_hours * least_loss)
@@ -113,38 +111,41 @@ def _minimise_loss(
     slot: NDArray[np.intp],
     floor: Array,
     ceiling: Array,
-    windows: sparse.csr_array,
+    windows: list[Array],
 ) -> tuple[Array, float]:
     """Return the best markups, and a lower bound on the loss of any feasible markups."""
     a, curvature = game.cost_coeff, game.mean_price * headroom
-    shed = sparse.csr_array((headroom, (slot, np.arange(len(slot)))), (len(flat_total), len(slot)))
+    n_prices, n_slots = len(slot), len(flat_total)
     # Scale to order one: a low ceiling keeps all of its path's markups small. Markups move no
     # energy in sum, so the mean load can be taken off.
-    size, n_slots = np.clip(ceiling, 1e-16, 1), len(flat_total)
-    scaled = shed @ sparse.diags_array(size)
-    unit = float(scaled.sum(axis=1).max()) or 1.0
-    pull = 2 * a * (flat_total - flat_total.mean()) @ scaled
+    size = np.clip(ceiling, 1e-16, 1)
+    unit = float(np.bincount(slot, headroom * size).max()) or 1.0
+    pull = 2 * a * (flat_total - flat_total.mean())[slot] * headroom * size
     money = float(max((curvature * size**2).max(), a * unit**2, np.abs(pull).max())) or 1.0
     # The variables are the scaled markups, and then the load that they shed in each slot.
     squares = np.append(curvature * size**2, np.full(n_slots, a * unit**2)) / money
     linear = np.append(-pull / money, np.zeros(n_slots))
-    rows = [
-        [windows, None],
-        [scaled / unit, -sparse.eye_array(n_slots)],
-        [sparse.diags_array(-size), None],
-        [sparse.diags_array(1 / np.maximum(ceiling, 1)), None],
+    # The equations define that load in each slot, and then balance each path's windows.
+    entries = [
+        (headroom * size / unit, slot, np.arange(n_prices)),
+        (-np.ones(n_slots), np.arange(n_slots), n_prices + np.arange(n_slots)),
     ]
-    zeros, bounds = np.zeros(windows.shape[0] + n_slots), np.ones(2 * len(slot))
-    solution, multipliers = solve_qp(
-        sparse.diags_array(2 * squares), linear, sparse.block_array(rows), zeros, bounds
-    )
-    best = np.clip(size * solution[: len(slot)], -1, ceiling)
+    n_rows, n_columns = n_slots, 0
+    for basis in windows:
+        row, column = np.nonzero(basis)
+        entries.append((basis[row, column], n_rows + row, n_columns + column))
+        n_rows, n_columns = n_rows + basis.shape[0], n_columns + basis.shape[1]
+    equations, no_bound = from_entries(entries, (n_rows, len(linear))), np.full(n_slots, np.inf)
+    bounds = np.append(-1 / size, -no_bound), np.append(np.maximum(ceiling, 1), no_bound)
+    found = solve_qp(diagonal(2 * squares), linear, bounds, (equations, np.zeros(n_rows)))
+    best = np.clip(size * found.x[:n_prices], -1, ceiling)
 
     # Replace the cost by its tangent and the balance by its multipliers. What is left is below
     # the loss of every feasible markup, and splits into one clipped parabola for each price.
-    total = flat_total - shed @ best
-    balance = windows.T @ multipliers[: windows.shape[0]] / size
-    slope = money * balance - 2 * a * (total - flat_total.mean()) @ shed
+    total = flat_total - np.bincount(slot, headroom * best, n_slots)
+    on_windows = np.append(np.zeros(n_slots), found.on_equations[n_slots:])
+    balance = (on_windows @ equations)[:n_prices] / size
+    slope = money * balance - 2 * a * (total - flat_total.mean())[slot] * headroom
     with np.errstate(divide="ignore", invalid="ignore"):
         vertex = np.clip(np.nan_to_num(-slope / (2 * curvature)), floor, ceiling)
     tangent = a * total @ (2 * flat_total - total)

@@ -16,10 +16,10 @@ class Choices:
 
     A *plan* is an appliances x slots array of powers. The unknowns of the sparse system are the
     changes, from the plan ``first``, in each running sum that can move. So every energy stays as it
-    is. ``to_limited`` maps them to the changes in the powers that can move and then in the sums,
-    which lie between ``lower`` and ``upper``. ``to_users`` maps them to the change in each user's
-    load, flattened, and ``to_total`` to that in the total load. ``curvature`` is the upper triangle
-    of the form that sums the squares of the users' changes.
+    is. ``to_powers`` maps them to the changes in the powers that can move. Those, and then the
+    unknowns themselves, lie between ``lower`` and ``upper``. ``to_users`` maps them to the change
+    in each user's load, flattened, and ``slot`` has the slot that each one ends. ``curvature`` is
+    the upper triangle of the form that sums the squares of the users' changes.
     """
 
     def __init__(self, appliances: Sequence[Appliance], n_users: int, n_slots: int) -> None:
@@ -73,13 +73,12 @@ class Choices:
         rounding = ROUNDING * np.maximum(-least, most).max(axis=1, keepdims=True)
         free = most - least > rounding
         self._moves, self._free = free[:, :-1] | free[:, 1:], free[:, 1:]
-        sums = np.flatnonzero(self._free)
-        powers = sparse.csr_array(_pairs(sums, self._moves.size))[self._moves.ravel()]
-        self.to_limited = sparse.vstack([powers, sparse.eye_array(len(sums), format="csr")])
-        appliance, slot = np.nonzero(self._free)
+        place = np.cumsum(self._moves) - 1  # of each power, among those that can move
+        self.to_powers = _pairs(place[self._free.ravel()], self._moves.sum())
+        appliance, self.slot = np.nonzero(self._free)
         n_users, n_slots = self.shape
-        self.to_users = _pairs(self.user[appliance] * n_slots + slot, n_users * n_slots)
-        self.to_total = _pairs(slot, n_slots)
+        self._user_slot = self.user[appliance] * n_slots + self.slot
+        self.to_users = _pairs(self._user_slot, n_users * n_slots)
         self.curvature = sparse.triu(self.to_users.T @ self.to_users, format="csc")
 
         low = np.maximum(self.low, least[:, 1:] - most[:, :-1])
@@ -95,6 +94,10 @@ class Choices:
         """List the powers that can move, and then the running sums that can."""
         return np.append(powers[self._moves], sums[self._free])
 
+    def slopes(self, gradient: Array) -> Array:
+        """Turn a gradient in the users' loads (users x slots) into one in the unknowns."""
+        return np.asarray(gradient.flat[self._user_slot] - gradient.flat[self._user_slot + 1])
+
     def unit_kw(self, pull_kw: Array) -> float:
         """Return the size of the moves to expect from ``pull_kw``, or zero if there are none.
 
@@ -106,7 +109,7 @@ class Choices:
     def plan(self, change: Array) -> Array:
         """Return the plan that the unknowns stand for, with the solver's rounding taken out."""
         wish = self.first.copy()
-        wish[self._moves] += (self.to_limited @ change)[: self._moves.sum()]
+        wish[self._moves] += self.to_powers @ change
         return self.follow(wish)
 
     def by_user(self, plan: Array) -> Array:
@@ -116,8 +119,8 @@ class Choices:
         return total
 
 
-def _pairs(rows: NDArray[np.intp], n_rows: int) -> sparse.csc_array:
+def _pairs(rows: NDArray[np.intp], n_rows: int) -> sparse.csc_matrix:
     """Return the matrix whose column ``j`` has 1 in row ``rows[j]``, and -1 in the next."""
     places = np.column_stack([rows, rows + 1]).ravel()
     signs, starts = np.tile([1.0, -1.0], len(rows)), 2 * np.arange(len(rows) + 1)
-    return sparse.csc_array((signs, places, starts), (n_rows, len(rows)))
+    return sparse.csc_matrix((signs, places, starts), (n_rows, len(rows)))
