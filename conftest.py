@@ -8,9 +8,10 @@ import pytest
 from nbval.plugin import IPyNbFile
 
 from evlib import _kernels
-from tools.run import QUICK
+from tools import kernels
 
-os.environ.update(QUICK)  # for pytest's workers and nbval's kernels, which start later
+os.environ.update(kernels.QUICK)  # for pytest's workers and nbval's kernels, which start later
+kernels.fork_from_now_on()
 
 # Tests run the compiled code whatever their order; tests/test_kernels.py covers the plain route.
 _kernels.PLAIN_WORK = 0

@@ -10,18 +10,17 @@ from typing import TypeVar
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
-from tools import startup
+from tools import kernels
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Where processes already fill the cores, linear algebra's own threads only wait for each other.
-QUICK = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONSTARTUP": startup.__file__}
-_ENVIRONMENT = {**QUICK, "TQDM_DISABLE": "1"}  # no page should keep a progress bar
+_ENVIRONMENT = {**kernels.QUICK, "TQDM_DISABLE": "1"}  # no page should keep a progress bar
 
 
 def execute(notebook: NotebookNode, folder: Path, medium: str = "live") -> float:
     """Fill in a notebook's outputs, and return the seconds it took. An error in a cell raises."""
+    kernels.fork_from_now_on()
     client = NotebookClient(
         notebook,
         timeout=1800,

@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 # Sums may be reordered, so that the compiler can add several terms in one instruction.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing calls these from C, and the wrapper is slow to compile
     "fastmath": {"reassoc", "nsz", "nnan", "contract"},
 }
 #: The work that each kernel does in plain Python before it is compiled: about a tenth of a second,
