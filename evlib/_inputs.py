@@ -84,6 +84,9 @@ def number(
     name: str, value: float, *, at_least: float | None = None, above: float | None = None
 ) -> float:
     """Return one finite float."""
+    plain = isinstance(value, int | float) and abs(value) < 1e300
+    if plain and (at_least is None or value >= at_least) and (above is None or value > above):
+        return float(value)  # the usual case, at a tenth of the cost
     return float(array(name, value, (), at_least=at_least, above=above))
 
 

@@ -1,14 +1,22 @@
-"""The library's one direct call of PIQP, for where CVXPY would take longer than the solve."""
+"""Solve a quadratic programme directly, where CVXPY would take longer than the solve.
+
+PIQP takes half of Clarabel's time, but stalls on about one problem in a hundred. Clarabel has those.
+"""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import clarabel
 import numpy as np
 import piqp
 from scipy import sparse
 
 from evlib._inputs import Array
 from evlib.errors import SolverError
+
+_TOLERANCE = 1e-11
+_PATIENCE = 35  # iterations of PIQP, which mostly needs a dozen
 
 
 class Solution(NamedTuple):
@@ -33,25 +41,61 @@ def solve_qp(
 
     ``equations`` are a matrix and its right side, and ``limits`` are a matrix and the least and the
     most for its rows. All matrices are sparse, and callers scale their problems to order one.
-    Refining each step is slow, and is kept for a second try.
     """
-    for careful in (False, True):
-        solver = piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = 1e-11
-        settings.eps_duality_gap_rel = relative_gap
-        settings.iterative_refinement_always_enabled = careful
-        solver.setup(curvature, linear, *equations or [None] * 2, *limits or [None] * 3, *bounds)
-        status, found = solver.solve(), solver.result
-        if status == piqp.PIQP_SOLVED:
-            break
-    left = found.info.primal_res + found.info.dual_res + found.info.duality_gap_rel
-    if status != piqp.PIQP_SOLVED and not left < 1e-6:  # if near, a certificate has the last word
+    nothing = np.zeros(0)
+    equations = equations or (_no_rows(len(linear)), nothing)
+    limits = limits or (_no_rows(len(linear)), nothing, nothing)
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = _TOLERANCE
+    settings.eps_duality_gap_rel = relative_gap
+    settings.reg_lower_limit = 1e-8  # any lower, and it stalls more often
+    settings.max_iter = _PATIENCE
+    solver.setup(curvature, linear, *equations, *limits, *bounds)
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return _by_clarabel(curvature, linear, bounds, equations, limits, relative_gap)
+    found = solver.result
+    return Solution(found.x.copy(), found.y.copy(), found.z_u - found.z_l, found.z_bu - found.z_bl)
+
+
+@lru_cache(16)
+def _no_rows(n_columns: int) -> Any:
+    return sparse.csc_matrix((0, n_columns))
+
+
+def _by_clarabel(
+    curvature: Any,
+    linear: Array,
+    bounds: tuple[Array, Array],
+    equations: tuple[Any, Array],
+    limits: tuple[Any, Array, Array],
+    relative_gap: float,
+) -> Solution:
+    """Write each finite side of a limit or a bound as a row that has a ceiling, and solve."""
+    limited = sparse.vstack([limits[0], sparse.eye_array(len(linear))], "csr")
+    ceilings = np.concatenate([limits[2], bounds[1], -limits[1], -bounds[0]])
+    finite, n_equations = np.isfinite(ceilings), len(equations[1])
+    scale = 1 / np.maximum(np.abs(ceilings[finite]), 1)  # a distant ceiling would stall it
+    sides = diagonal(scale) @ sparse.vstack([limited, -limited])[finite]
+    rows = sparse.vstack([equations[0], sides])
+    right = np.append(equations[1], scale * ceilings[finite])
+    cones = [clarabel.ZeroConeT(n_equations), clarabel.NonnegativeConeT(finite.sum())]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_feas = _TOLERANCE
+    settings.tol_gap_rel = relative_gap
+    problem = sparse.csc_matrix(curvature), linear, sparse.csc_matrix(rows), right, cones
+    found = clarabel.DefaultSolver(*problem, settings).solve()
+    if str(found.status) not in ("Solved", "AlmostSolved"):  # a certificate has the last word
         raise SolverError(
-            f"The convex solver stopped with status {status.name}. Inputs of very different sizes "
+            f"The convex solver stopped with status {found.status}. Inputs of very different sizes "
             "are the usual cause."
         )
-    return Solution(found.x.copy(), found.y.copy(), found.z_u - found.z_l, found.z_bu - found.z_bl)
+    multipliers, on_sides = np.array(found.z), np.zeros(len(ceilings))
+    on_sides[finite] = scale * multipliers[n_equations:]
+    above, below = on_sides.reshape(2, -1)
+    on_limits, on_bounds = np.split(above - below, [len(limits[1])])
+    return Solution(np.array(found.x), multipliers[:n_equations], on_limits, on_bounds)
 
 
 def from_entries(entries: Sequence[tuple[Any, Any, Any]], shape: tuple[int, int]) -> Any:

@@ -1,5 +1,7 @@
 """Who goes short, and by how much, when a capacity cannot serve the whole fleet."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evlib._inputs import Array
@@ -37,19 +39,8 @@ def served(fleet: Fleet, room: Array) -> tuple[Fleet, float]:
     energy_kwh[rivals] = np.maximum(energy_kwh[rivals] - fleet.slot_hours * cut, 0)
     energy_kwh[energy_kwh < _NOTHING * fleet.energy_kwh] = 0
     least_kwh = fleet.slot_hours * float(forced.sum() - room[full].sum())
-    return with_energy(fleet, energy_kwh), least_kwh
-
-
-def with_energy(fleet: Fleet, energy_kwh: Array) -> Fleet:
-    """Return the same vehicles with other needs, up to what fits their windows."""
-    return Fleet(
-        arrival_h=fleet.arrival_h,
-        departure_h=fleet.departure_h,
-        energy_kwh=np.clip(energy_kwh, 0, fleet.max_kw * fleet.stay_h),
-        max_kw=fleet.max_kw,
-        n_slots=fleet.n_slots,
-        slot_hours=fleet.slot_hours,
-    )
+    fits_kwh = np.minimum(energy_kwh, fleet.max_kw * fleet.stay_h)
+    return replace(fleet, energy_kwh=fits_kwh), least_kwh
 
 
 def _fair_cuts(

@@ -121,7 +121,8 @@ def audit(
         )
     errors, load = np.zeros(2), np.zeros(fleet.n_slots)
     for rows in blocks(fleet):
-        power = schedule.power_of(rows)
+        # Always read-only, or each kernel would be compiled for both kinds of array.
+        power = frozen(schedule.power_of(rows).view())
         errors = np.maximum(errors, _errors(Vehicles.of(fleet, rows), power, load))
         if visit is not None:
             visit(rows, power)

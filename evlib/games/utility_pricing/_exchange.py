@@ -141,6 +141,8 @@ class Utility:
             while True:
                 means = loads[slots, rounds].mean(axis=0)
                 rounds = np.argmax(alone + 2 * self.mu * (loads @ means), axis=1)
+                if best[0] > -np.inf and (rounds == best[1]).all():
+                    return best
                 price, load = self.quotes[rounds, slots], loads[slots, rounds].T
                 if (value := payoff(price, load, self.marginal_cost, self.mu)) <= best[0]:
                     return best

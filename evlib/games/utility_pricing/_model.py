@@ -197,10 +197,10 @@ def satisfaction(game: Game, used_kw: Array) -> Array:
 
 def deviations(load_kw: Array) -> Array:
     """Return each customer's load less its own mean over the slots, which are axis 1."""
-    return load_kw - load_kw.mean(axis=1, keepdims=True)
+    return load_kw - load_kw.sum(axis=1, keepdims=True) / load_kw.shape[1]
 
 
 def payoff(price: Array, load_kw: Array, marginal_cost: Array, mu: float) -> float:
     """Return the utility's payoff (11)."""
     profit = (price - marginal_cost) @ load_kw.sum(axis=0)
-    return float(profit - mu * np.sum(deviations(load_kw) ** 2))
+    return float(profit - mu * (deviations(load_kw) ** 2).sum())

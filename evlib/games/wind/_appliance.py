@@ -1,6 +1,5 @@
 """A shiftable appliance, and the check that it has a schedule at all."""
 
-import math
 from dataclasses import dataclass
 
 from evlib import _inputs
@@ -50,15 +49,11 @@ class Appliance:
     def __post_init__(self) -> None:
         _inputs.instance("name", self.name, str)
         of = f" of {self.name!r}" if self.name else ""
-        # Replanning makes appliances by the thousand, so plain valid numbers skip the full check.
         for field in ("user", "start", "end"):
-            value = getattr(self, field)
-            if type(value) is not int or value < 0:
-                _inputs.store(self, **{field: _inputs.count(field + of, value, at_least=0)})
+            whole = _inputs.count(field + of, getattr(self, field), at_least=0)
+            _inputs.store(self, **{field: whole})
         for field in ("energy_kwh", "min_kw", "max_kw"):
-            value = getattr(self, field)
-            if type(value) is not float or not math.isfinite(value):
-                _inputs.store(self, **{field: _inputs.number(field + of, value)})
+            _inputs.store(self, **{field: _inputs.number(field + of, getattr(self, field))})
         if self.storage_kwh is not None:
             bounds = _inputs.array(f"storage_kwh{of}", self.storage_kwh, item="bound")
             if bounds.shape != (2,):

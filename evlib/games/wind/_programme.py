@@ -1,6 +1,6 @@
 """The one quadratic programme behind equilibria, optima, best responses and projections.
 
-It goes to PIQP as sparse matrices, scaled to the size of the moves, so that the units of power
+It goes to the solver as sparse matrices, scaled to the size of the moves, so that the units of power
 and money do not matter. Play and replanning solve hundreds of small ones, which take two to five
 times as long through CVXPY.
 """
