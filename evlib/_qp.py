@@ -1,6 +1,6 @@
 """Solve a quadratic programme directly, where CVXPY would take longer than the solve.
 
-PIQP takes half of Clarabel's time, but stalls on about one problem in a hundred. Clarabel has those.
+PIQP takes half of Clarabel's time, but stalls on some degenerate problems. Clarabel gets those.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The one quadratic programme behind equilibria, optima, best responses and projections.
 
-It goes to the solver as sparse matrices, scaled to the size of the moves, so that the units of power
-and money do not matter. Play and replanning solve hundreds of small ones, which take two to five
+It goes to the solver as sparse matrices, scaled to the size of the moves, so that the units of
+power and money do not matter. Play and replanning solve hundreds of small ones, which take several
 times as long through CVXPY.
 """
 
