@@ -117,10 +117,13 @@ def a_real_site(clock: Callable[[], float]) -> None:
 def waiting_times(against: str) -> None:
     """Print how long a reader waits, here and at an earlier commit."""
     heading("Waiting", "Job", against, "Now", "Ratio")
-    with waiting.checkout(against) as folder:
-        then = waiting.measure(folder)
+    same = f"{waiting.BOOK}, on the notebooks of {against}"
+    with waiting.checkout(against) as earlier, waiting.checkout("HEAD") as folder:
+        now = {same: waiting.measure_same_notebooks(folder, earlier)}
+        then = waiting.measure(earlier)
+    then[same] = then[waiting.BOOK]
     with waiting.checkout("HEAD") as folder:
-        now = waiting.measure(folder)
+        now |= waiting.measure(folder)
     for job, seconds in now.items():
         before = (duration(then[job]), f"{seconds / then[job]:.2f}") if job in then else ("–", "–")
         row(job, before[0], duration(seconds), before[1])

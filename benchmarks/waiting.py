@@ -1,6 +1,8 @@
 """Time what a reader waits for, in a clean checkout of any commit."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+MAKE = ("make", "--assume-old=.venv/installed")
+BOOK = "Clean `make book`"
 
 
 @contextmanager
@@ -23,27 +27,46 @@ def checkout(commit: str) -> Iterator[Path]:
         yield Path(name)
 
 
+def timed(folder: Path, *command: object, cache: str = "for-the-book") -> float:
+    """Return the seconds that a command takes in a checkout, which has its own compiled code."""
+    settings = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / ".numba" / cache)}
+    began = time.perf_counter()
+    done = subprocess.run(
+        list(map(str, command)), cwd=folder, env=os.environ | settings, capture_output=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{(done.stdout + done.stderr).decode()[-4000:]}")
+    return time.perf_counter() - began
+
+
 def measure(folder: Path) -> dict[str, float]:
     """Return the seconds of each job. The example and the book start with nothing compiled."""
-
-    def timed(*command: object, cache: str = "for-the-book") -> float:
-        settings = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / ".numba" / cache)}
-        began = time.perf_counter()
-        done = subprocess.run(
-            list(map(str, command)), cwd=folder, env=os.environ | settings, capture_output=True
-        )
-        if done.returncode:
-            raise RuntimeError(f"{command} failed:\n{(done.stdout + done.stderr).decode()[-4000:]}")
-        return time.perf_counter() - began
-
     example = (folder / "README.md").read_text("utf-8").split("```python\n")[1].split("```")[0]
-    make = ("make", "--assume-old=.venv/installed")
     times = {
-        "The README's example": timed(sys.executable, "-c", example, cache="for-the-example"),
-        "Clean `make book`": timed(*make, "book"),
-        "`make test`, after the build": timed(*make, "test"),
+        "The README's example": timed(folder, sys.executable, "-c", example, cache="example"),
+        BOOK: timed(folder, *MAKE, "book"),
+        "`make test`, after the build": timed(folder, *MAKE, "test"),
     }
     for source in sorted(folder.glob("notebooks/*.md")):
         copy = folder / "_build" / "html" / "_sources" / "notebooks" / f"{source.stem}.ipynb"
-        times[f"Run All on `{source.stem}`"] = timed(BIN / "jupyter-execute", copy)
+        times[f"Run All on `{source.stem}`"] = timed(folder, BIN / "jupyter-execute", copy)
     return times
+
+
+def measure_same_notebooks(folder: Path, earlier: Path) -> float:
+    """Return the seconds of a clean build, with an earlier checkout's notebooks in place of ours.
+
+    Links to the pages that are then missing break, so warnings are let pass. Errors are not.
+    """
+    shutil.rmtree(folder / "notebooks")
+    shutil.copytree(earlier / "notebooks", folder / "notebooks")
+    for path in folder.glob("notebooks/*.md"):  # a hidden check reads two private modules
+        text = path.read_text("utf-8").replace(
+            "data import _formats", "data._parser import _formats"
+        )
+        path.write_text(text, "utf-8")
+    toc = folder / "_toc.yml"
+    entry = re.compile(r"(?: +sections:\n)? +- file: (notebooks/\S+)\n")
+    kept = entry.sub(lambda e: e[0] * (folder / f"{e[1]}.md").exists(), toc.read_text("utf-8"))
+    toc.write_text(kept, "utf-8")
+    return timed(folder, BIN / "jupyter-book", "build", ".", "--all")

@@ -65,7 +65,8 @@ def assert_whole(tab, site, page):
             assert (SITE / name).is_file(), link
             assert not fragment or unquote(fragment) in anchors(SITE / name), link
 
-    own_images = [SITE / "_images" / n for n in re.findall(r'_images/([^"]+)"', tab.content())]
+    html = (SITE / f"{page}.html").read_text(encoding="utf-8")
+    own_images = [SITE / "_images" / n for n in re.findall(r'_images/([^"]+)"', html)]
     assert sum(path.stat().st_size for path in [SITE / f"{page}.html", *own_images]) < 5_000_000
     assert tab.faults == []
 

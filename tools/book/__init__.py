@@ -1,5 +1,7 @@
 """The book's Sphinx extension."""
 
+import os
+
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -12,6 +14,11 @@ def read_summaries_last(app: Sphinx, env: BuildEnvironment, to_read: list[str]) 
     to_read[:] = [*(page for page in to_read if page not in summaries), *summaries]
 
 
+def write_on_all_cores(app: Sphinx, env: BuildEnvironment) -> None:
+    """Ask for this only once the pages are read, which sphinx-proof cannot do in parallel."""
+    app.parallel = os.cpu_count() or 1
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("env-before-read-docs", execution.run_notebooks)
@@ -20,6 +27,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", concepts.fill)
     app.connect("source-read", execution.prepare)
     app.connect("env-updated", pdf.number_by_chapter)
+    app.connect("env-updated", write_on_all_cores)
     app.connect("env-check-consistency", pdf.count_parts_again)
     app.connect("build-finished", pdf.mend_sources)
     # The theme makes its buttons at priorities 500 and 501.

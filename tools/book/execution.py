@@ -60,6 +60,8 @@ def run_notebooks(app: Sphinx, env: BuildEnvironment, to_read: list[str]) -> Non
         execution_cache_path=str(folder),
         execution_excludepatterns=[str(env.doc2path(page)) for page in {*every} - {*chosen}],
     )
+    # The notebooks fill the cores, so a lesson's own workers would only add their start-up.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     medium = "pdf" if app.builder.format == "latex" else "site"
 
     def run(page: str) -> CacheBundleIn:

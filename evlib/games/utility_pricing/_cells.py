@@ -26,8 +26,8 @@ class Cells(NamedTuple):
 
     def ends(self) -> tuple[Index, Index]:
         """Return the index of each slot's first cell and of its last."""
-        first = np.flatnonzero(np.diff(self.slot, prepend=-1))
-        return first, np.append(first[1:], len(self.slot)) - 1
+        edges = self.slot.searchsorted(np.arange(self.slot[-1] + 2))  # no slot is without a cell
+        return edges[:-1], edges[1:] - 1
 
     def best(self, values: Array) -> Index:
         """Return the index of each slot's cell of highest value."""
