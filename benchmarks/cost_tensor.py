@@ -6,7 +6,7 @@ from time import perf_counter
 
 import cvxpy as cp
 import numpy as np
-from joblib import cpu_count
+from numba import config
 
 from evlib.games import aggregators
 
@@ -96,13 +96,13 @@ def measure() -> dict:
                     break
     if not results:
         raise RuntimeError(f"No CVXPY solver agrees with cost_tensor to {ACCURACY:g}.")
-    fastest = min(results, key=results.__getitem__)
+    fastest, cores = min(results, key=results.__getitem__), config.NUMBA_NUM_THREADS
     return {
         "ours_s": float(np.median(times)),
         "peer_s": results[fastest][0] * game.n_subgames,
         "error": results[fastest][1],
         "note": (
-            f"Ours: all {game.n_subgames:,} subgames on {cpu_count()} cores, median of 5 runs. "
+            f"Ours: all {game.n_subgames:,} subgames on {cores} cores, median of 5 runs. "
             f"Peer: {fastest}, the fastest of {', '.join(SETTINGS)} to agree to {ACCURACY:g}, on "
             f"one core, extrapolated from a seeded sample of {len(starts)} subgames."
         ),

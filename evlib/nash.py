@@ -10,7 +10,7 @@ from evlib._kernels.newton import equilibrium, to_schedule, toll_of
 from evlib._kernels.water import regrets
 from evlib.certificate import Certificate, Check
 from evlib.fleet import Fleet, checked_base
-from evlib.schedule import Schedule, audit
+from evlib.schedule import Schedule, _audit
 
 __all__ = ["certify", "nash_charging"]
 
@@ -95,7 +95,7 @@ def certify(
     def best_replies(rows: slice, power: Array) -> None:
         gains[rows] = regrets(Vehicles.of(fleet, rows), base + candidate.load_kw, power)
 
-    violations = audit(fleet, candidate, best_replies)
+    violations = _audit(fleet, candidate, best_replies, in_order=False)
     # The yardstick is a vehicle's effect on its own bill. The bill itself grows with the fleet.
     need = fleet.energy_kwh / fleet.slot_hours
     own = float((need * np.minimum(need, fleet.max_kw)).max(initial=0))

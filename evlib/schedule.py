@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from evlib import _inputs
 from evlib._inputs import Array, frozen
 from evlib._kernels import kernel
+from evlib._kernels.cores import on_all_cores
 from evlib._kernels.greedy import Vehicles
 from evlib.certificate import Certificate, Check
 from evlib.errors import InputError
@@ -113,19 +114,30 @@ def audit(
 
     The powers are built one run of vehicles at a time, and each run is shown to ``visit``.
     """
+    return _audit(fleet, schedule, visit, in_order=visit is not None)
+
+
+def _audit(
+    fleet: Fleet, schedule: Schedule, visit: Callable[[slice, Array], object] | None, in_order: bool
+) -> tuple[Check, Check, Check]:
+    """Audit the runs one after another, or else on all cores."""
     theirs = (len(schedule.fleet), schedule.fleet.n_slots)
     if theirs != (len(fleet), fleet.n_slots):
         raise InputError(
             f"candidate schedules {theirs[0]} vehicles over {theirs[1]} slots, "
             f"but the fleet has {len(fleet)} over {fleet.n_slots}."
         )
-    errors, load = np.zeros(2), np.zeros(fleet.n_slots)
-    for rows in blocks(fleet):
+
+    def check(rows: slice) -> tuple[tuple[float, float], Array]:
         # Always read-only, or each kernel would be compiled for both kinds of array.
-        power = frozen(schedule.power_of(rows).view())
-        errors = np.maximum(errors, _errors(Vehicles.of(fleet, rows), power, load))
+        power, load = frozen(schedule.power_of(rows).view()), np.zeros(fleet.n_slots)
         if visit is not None:
             visit(rows, power)
+        return _errors(Vehicles.of(fleet, rows), power, load), load
+
+    errors, load = np.zeros(2), np.zeros(fleet.n_slots)
+    for run_errors, run_load in (map if in_order else on_all_cores)(check, blocks(fleet)):
+        errors, load = np.maximum(errors, run_errors), load + run_load
     kwh = FEASIBILITY_TOLERANCE * float(fleet.energy_kwh.max(initial=0))
     kw = FEASIBILITY_TOLERANCE * float(fleet.max_kw.max(initial=0))
     unmatched = float(np.abs(load - schedule.load_kw).max())  # NaN if any power is

@@ -189,8 +189,8 @@ def test_a_second_start_compiles_nothing():
 
 @SOLVERS
 def test_copies_of_a_vehicle_do_not_stall_the_method_on_rounding(solver, monkeypatch):
-    passes, respond = [], responses.respond
-    monkeypatch.setattr(responses, "respond", lambda *a: passes.append(1) or respond(*a))
+    passes, update = [], responses.Responses.update
+    monkeypatch.setattr(responses.Responses, "update", lambda *a: passes.append(1) or update(*a))
     first = np.repeat(np.arange(11), 5000)
     fleet = evlib.Fleet(arrival_h=first, departure_h=first + 2, energy_kwh=1, max_kw=1, n_slots=12)
     assert_optimal(solver, fleet, 5000 * np.eye(12)[0])

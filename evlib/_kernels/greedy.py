@@ -1,5 +1,6 @@
 """Greedy charging: every vehicle fills the slots of its window in one common order."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from evlib._inputs import Array
 from evlib._kernels import kernel, step
+from evlib._kernels.cores import on_all_cores, parts
 from evlib.fleet import Fleet
 
 Index = NDArray[np.intp]
@@ -28,10 +30,19 @@ class Vehicles(NamedTuple):
         need = fleet.energy_kwh[rows] / fleet.slot_hours
         return cls(start, end, need, fleet.max_kw[rows] * (need > 0))
 
+    def only(self, rows: Index | slice) -> "Vehicles":
+        """Return some of the vehicles."""
+        return Vehicles(self.start[rows], self.end[rows], self.need[rows], self.rate[rows])
 
-@kernel
+
 def greedy_load(vehicles: Vehicles, order: Index) -> Array:
     """Return the load when every vehicle takes all it can from the slots in ``order``."""
+    runs = map(vehicles.only, parts(len(vehicles.need), len(order)))
+    return reduce(np.add, on_all_cores(lambda run: _greedy_load(run, order), runs))
+
+
+@kernel
+def _greedy_load(vehicles: Vehicles, order: Index) -> Array:
     load = np.zeros(len(order))
     for first in range(0, len(vehicles.need), 512):  # few enough to stay in the fastest cache
         rows = slice(first, first + 512)

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from evlib._inputs import Array, frozen
+from evlib._kernels.cores import on_all_cores, parts
 from evlib._kernels.greedy import Index, Vehicles, centred, greedy_load, pool, pool_under, stack
 from evlib._kernels.responses import Responses
-from evlib._kernels.water import power_at
+from evlib._kernels.water import fill_power
 from evlib.fleet import Fleet
 from evlib.schedule import Schedule
 
@@ -65,7 +66,14 @@ def _stretches(fleet: Fleet) -> Iterator[tuple[Index | slice, slice, Vehicles]]:
 
 
 def _rows(fleet: Fleet, price: Array, levels: Array, rows: slice) -> Array:
-    return power_at(Vehicles.of(fleet, rows), price, levels[rows])
+    vehicles, levels = Vehicles.of(fleet, rows), levels[rows]
+    power = np.zeros((len(levels), len(price)))
+
+    def fill(part: slice) -> None:
+        fill_power(vehicles.only(part), price, levels[part], power[part])
+
+    list(on_all_cores(fill, parts(*power.shape)))
+    return power
 
 
 def optimum(vehicles: Vehicles, base: Array, room: Array | None) -> tuple[Responses, Array]:
@@ -190,7 +198,7 @@ def _first_guess(vehicles: Vehicles, base: Array, room: Array | None) -> tuple[I
     if n > _SAMPLE_ABOVE:
         # Steps of the golden ratio do not fall in with any period in the order of the vehicles.
         rows = np.sort(np.arange(n // _SAMPLE_SHARE) * 0.6180339887498949 % 1 * n).astype(np.intp)
-        sample = Vehicles(*(column[rows] for column in vehicles))
+        sample = vehicles.only(rows)
         if sample.need.any():
             share = sample.need.sum() / vehicles.need.sum()
             found = _Valleys(sample, share * base, None if room is None else share * room).fill(1.0)

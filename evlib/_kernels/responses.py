@@ -11,6 +11,7 @@ import numpy as np
 
 from evlib._inputs import Array
 from evlib._kernels import kernel
+from evlib._kernels.cores import on_all_cores, parts
 from evlib._kernels.greedy import Index, Vehicles
 from evlib._kernels.water import free_slots, respond
 from evlib.errors import InputError
@@ -29,6 +30,10 @@ class Responses:
         self.anchor = np.minimum((start + end) / 2, n_slots - 1).astype(np.intp)
         self.depth = np.zeros(len(need))
         self.width = _band_width(vehicles, n_slots)
+        self._parts = [
+            (vehicles.only(rows), self.anchor[rows], self.depth[rows])
+            for rows in parts(len(need), n_slots)
+        ]
 
     @property
     def levels(self) -> Array:
@@ -38,10 +43,11 @@ class Responses:
     def update(self, price: Array) -> None:
         """Make one pass over the fleet. ``sharing`` is each slot's link with itself."""
         self.price = price
-        loads, self.links, self.squares = respond(
-            self.vehicles, price, self.anchor, self.depth, self.width
-        )
-        self.load = loads.sum(axis=0)
+        (self.load, self.links, self.squares), *others = on_all_cores(self._respond, self._parts)
+        for load, links, squares in others:
+            self.load += load
+            self.links += links
+            self.squares += squares
         if self.width:
             self.sharing = self.links[:, 0]
         else:
@@ -49,6 +55,11 @@ class Responses:
             n_free = np.diff(self._firsts)
             shares = np.repeat(1 / np.maximum(n_free, 1), n_free)
             self.sharing = np.bincount(self._slots, shares, minlength=len(price)).astype(float)
+
+    def _respond(self, part: tuple[Vehicles, Index, Array]) -> tuple[Array, Array, float]:
+        vehicles, anchor, depth = part
+        loads, links, squares = respond(vehicles, self.price, anchor, depth, self.width)
+        return loads.sum(axis=0), links, squares
 
     def step(self, residual: Array, damping: float | Array) -> Array:
         """Return the damped Newton step in the price that takes ``residual`` off the load."""

@@ -159,14 +159,13 @@ def free_slots(vehicles: Vehicles, price: Array, levels: Array) -> tuple[Index, 
 
 
 @kernel
-def power_at(vehicles: Vehicles, price: Array, levels: Array) -> Array:
-    """Return each vehicle's power at its level."""
+def fill_power(vehicles: Vehicles, price: Array, levels: Array, power: Array) -> None:
+    """Write each vehicle's power at its level into ``power``, which starts as zeros."""
     start, end, _, rate = vehicles
-    limit, power = np.empty(len(price)), np.zeros((len(levels), len(price)))
+    limit = np.empty(len(price))
     for i in range(len(levels)):
         for t in window(start[i], end[i], rate[i], limit):
             power[i, t] = min(max(levels[i] - price[t], 0.0), limit[t])
-    return power
 
 
 @kernel

@@ -142,7 +142,7 @@ def test_tensors_agree_and_do_not_depend_on_the_cores(monkeypatch, capsys):
     assert "27/27" in capsys.readouterr().out
     for starts in np.ndindex(game.n_starts):
         np.testing.assert_allclose(game.cost(starts, draws[starts]), costs[starts])
-    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+    monkeypatch.setattr(_tensor, "on_all_cores", map)
     assert np.array_equal(ag.cost_tensor(game), costs)
 
 

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from math import prod
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from evlib import _inputs
 from evlib._inputs import Array
+from evlib._kernels.cores import on_all_cores
 from evlib.errors import InputError, SolverError
 from evlib.games.aggregators._model import Game, programme
 from evlib.games.aggregators._newton import Programme, Starts, solve_many
@@ -105,7 +105,6 @@ def solve_batch(p: Programme, starts: Starts) -> tuple[Array, Array]:
 
 
 def _tensor(game: Game, of_energy: bool, progress: bool, max_subgames: int) -> Array:
-    from joblib import cpu_count
     from tqdm import tqdm
 
     _inputs.instance("game", game, Game)
@@ -119,8 +118,8 @@ def _tensor(game: Game, of_energy: bool, progress: bool, max_subgames: int) -> A
         )
     tensor, done = np.empty((game.n_subgames, *each)), 0
     bar = tqdm(total=len(tensor), disable=not progress, file=sys.stdout, ncols=70, mininterval=1)
-    with bar, ThreadPoolExecutor(cpu_count()) as pool:
-        for part in pool.map(
+    with bar:
+        for part in on_all_cores(
             lambda starts: solve_batch(p, starts)[0 if of_energy else 1],
             batches(p, [np.arange(n) for n in game.n_starts]),
         ):
