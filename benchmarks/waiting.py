@@ -56,14 +56,13 @@ def measure(folder: Path) -> dict[str, float]:
 def measure_same_notebooks(folder: Path, earlier: Path) -> float:
     """Return the seconds of a clean build, with an earlier checkout's notebooks in place of ours.
 
-    Links to the pages that are then missing break, so warnings are let pass. Errors are not.
+    Links to the pages that are then missing break, so warnings are let pass. The hidden checks run
+    but may fail, since some pin a private module or a result that has since been corrected.
     """
     shutil.rmtree(folder / "notebooks")
     shutil.copytree(earlier / "notebooks", folder / "notebooks")
-    for path in folder.glob("notebooks/*.md"):  # a hidden check reads two private modules
-        text = path.read_text("utf-8").replace(
-            "data import _formats", "data._parser import _formats"
-        )
+    for path in folder.glob("notebooks/*.md"):
+        text = path.read_text("utf-8").replace("[remove-cell]", "[remove-cell, raises-exception]")
         path.write_text(text, "utf-8")
     toc = folder / "_toc.yml"
     entry = re.compile(r"(?: +sections:\n)? +- file: (notebooks/\S+)\n")
