@@ -129,11 +129,12 @@ def _audit(
         )
 
     def check(rows: slice) -> tuple[tuple[float, float], Array]:
-        # Always read-only, or each kernel would be compiled for both kinds of array.
-        power, load = frozen(schedule.power_of(rows).view()), np.zeros(fleet.n_slots)
+        power, load = schedule.power_of(rows), np.zeros(fleet.n_slots)
+        # Always read-only, or the kernel would be compiled for both kinds of array.
+        errors = _errors(Vehicles.of(fleet, rows), frozen(power.view()), load)
         if visit is not None:
             visit(rows, power)
-        return _errors(Vehicles.of(fleet, rows), power, load), load
+        return errors, load
 
     errors, load = np.zeros(2), np.zeros(fleet.n_slots)
     for run_errors, run_load in (map if in_order else on_all_cores)(check, blocks(fleet)):
