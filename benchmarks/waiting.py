@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import jupytext
+
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 MAKE = ("make", "--assume-old=.venv/installed")
@@ -56,14 +58,18 @@ def measure(folder: Path) -> dict[str, float]:
 def measure_same_notebooks(folder: Path, earlier: Path) -> float:
     """Return the seconds of a clean build, with an earlier checkout's notebooks in place of ours.
 
-    Links to the pages that are then missing break, so warnings are let pass. The hidden checks run
-    but may fail, since some pin a private module or a result that has since been corrected.
+    Links to the pages that are then missing break, so warnings are let pass. The hidden checks and
+    the ledgers run but may fail, since a few pin a private module or a result since corrected.
     """
     shutil.rmtree(folder / "notebooks")
     shutil.copytree(earlier / "notebooks", folder / "notebooks")
     for path in folder.glob("notebooks/*.md"):
-        text = path.read_text("utf-8").replace("[remove-cell]", "[remove-cell, raises-exception]")
-        path.write_text(text, "utf-8")
+        notebook = jupytext.read(path)
+        for cell in notebook.cells:
+            tags = cell.metadata.get("tags", [])
+            if "remove-cell" in tags or cell.source.endswith("ledger.show()"):
+                cell.metadata.tags = [*tags, "raises-exception"]
+        jupytext.write(notebook, path, fmt="md:myst")
     toc = folder / "_toc.yml"
     entry = re.compile(r"(?: +sections:\n)? +- file: (notebooks/\S+)\n")
     kept = entry.sub(lambda e: e[0] * (folder / f"{e[1]}.md").exists(), toc.read_text("utf-8"))
