@@ -64,7 +64,9 @@ def measure_same_notebooks(folder: Path, earlier: Path) -> float:
     shutil.rmtree(folder / "notebooks")
     shutil.copytree(earlier / "notebooks", folder / "notebooks")
     for path in folder.glob("notebooks/*.md"):
-        notebook = jupytext.read(path)
+        # The export now refuses to print the year of an undated paper.
+        text = path.read_text("utf-8").replace("{cite:t}", "{cite:author}")
+        notebook = jupytext.reads(text, "md:myst")
         for cell in notebook.cells:
             tags = cell.metadata.get("tags", [])
             if "remove-cell" in tags or cell.source.endswith("ledger.show()"):
