@@ -4,7 +4,6 @@ PIQP takes half of Clarabel's time, but stalls on some degenerate problems. Clar
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import clarabel
@@ -35,43 +34,37 @@ def solve_qp(
     equations: tuple[Any, Array] | None = None,
     limits: tuple[Any, Array, Array] | None = None,
     *,
-    relative_gap: float = 1e-11,
+    relative_gap: float = _TOLERANCE,
 ) -> Solution:
     """Minimise ``x @ curvature @ x / 2 + linear @ x``, with ``x`` between its ``bounds``.
 
     ``equations`` are a matrix and its right side, and ``limits`` are a matrix and the least and the
     most for its rows. All matrices are sparse, and callers scale their problems to order one.
     """
-    nothing = np.zeros(0)
-    equations = equations or (_no_rows(len(linear)), nothing)
-    limits = limits or (_no_rows(len(linear)), nothing, nothing)
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = _TOLERANCE
     settings.eps_duality_gap_rel = relative_gap
     settings.reg_lower_limit = 1e-8  # any lower, and it stalls more often
     settings.max_iter = _PATIENCE
-    solver.setup(curvature, linear, *equations, *limits, *bounds)
+    solver.setup(curvature, linear, *(equations or [None] * 2), *(limits or [None] * 3), *bounds)
     if solver.solve() != piqp.PIQP_SOLVED:
         return _by_clarabel(curvature, linear, bounds, equations, limits, relative_gap)
     found = solver.result
     return Solution(found.x.copy(), found.y.copy(), found.z_u - found.z_l, found.z_bu - found.z_bl)
 
 
-@lru_cache(16)
-def _no_rows(n_columns: int) -> Any:
-    return sparse.csc_matrix((0, n_columns))
-
-
 def _by_clarabel(
     curvature: Any,
     linear: Array,
     bounds: tuple[Array, Array],
-    equations: tuple[Any, Array],
-    limits: tuple[Any, Array, Array],
+    equations: tuple[Any, Array] | None,
+    limits: tuple[Any, Array, Array] | None,
     relative_gap: float,
 ) -> Solution:
     """Write each finite side of a limit or a bound as a row that has a ceiling, and solve."""
+    no_rows, nothing = sparse.csc_matrix((0, len(linear))), np.zeros(0)
+    equations, limits = equations or (no_rows, nothing), limits or (no_rows, nothing, nothing)
     limited = sparse.vstack([limits[0], sparse.eye_array(len(linear))], "csr")
     ceilings = np.concatenate([limits[2], bounds[1], -limits[1], -bounds[0]])
     finite, n_equations = np.isfinite(ceilings), len(equations[1])
